@@ -18,6 +18,7 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx import fem, mesh
 from petsc4py import PETSc
+from runs import table
 
 import dolfinx_osm as osm
 
@@ -75,10 +76,12 @@ def iterations() -> None:
         (box(dim, refine), degree) for dim, refine, degree in ((2, 4, 1), (2, 3, 2), (3, 2, 1), (3, 1, 2))
     ]
     heads = [f"{domain.mesh.topology.dim}D, k = {k}, m = {len(domain.levels) - 1}" for domain, k in runs]
-    say("| case |", " | ".join(heads), "|\n|---|" + "--:|" * len(runs))
+    rows = []
     for name, problem in CASES.items():
         solutions = (problem(*run).solve() for run in runs)
-        say(f"| {name} |", " | ".join(f"{s.krylov_steps / s.newton_steps:.1f}" for s in solutions), "|")
+        rows.append([name, *(f"{s.krylov_steps / s.newton_steps:.1f}" for s in solutions)])
+    if MPI.COMM_WORLD.rank == 0:
+        table(["case", *heads], rows)
 
 
 def petsc_objects() -> int:

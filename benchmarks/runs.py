@@ -14,7 +14,7 @@ from typing import Any
 HERE = Path(__file__).resolve().parent
 DEMOS = HERE.parent / "demos"
 BIN = Path(sys.executable).parent
-TIMEOUT = 1800
+TIMEOUT, PATIENCE = 1800, 12
 
 type Result = dict[str, Any]
 
@@ -72,15 +72,15 @@ def _peer(ranks: int, folder: Path, *arguments: object) -> Result:
 class Record:
     """Results by name, kept in a file so that an interrupted benchmark goes on from where it was."""
 
-    def __init__(self, path: Path, repeats: int = 1, patience: float = 12) -> None:
-        self._path, self._repeats, self._patience = path, repeats, patience
+    def __init__(self, path: Path, repeats: int = 1) -> None:
+        self._path, self._repeats = path, repeats
         self.results: dict[str, Result] = json.loads(path.read_text()) if path.exists() else {}
 
     def measure(self, name: str, run: Callable[[], Result]) -> Result:
-        """The run with the median time. Repeats end early once they have taken `patience` seconds."""
+        """The run with the median time. Repeats end early once they have taken `PATIENCE` seconds."""
         if name not in self.results:
             runs = [run()]
-            while len(runs) < self._repeats and sum(map(seconds, runs)) < self._patience:
+            while len(runs) < self._repeats and sum(map(seconds, runs)) < PATIENCE:
                 runs.append(run())
             median = sorted(runs, key=seconds)[len(runs) // 2]
             times = [round(seconds(each), 3) for each in runs]
