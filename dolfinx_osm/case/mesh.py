@@ -13,6 +13,7 @@ from dolfinx_osm.case.limits import check_size
 from dolfinx_osm.case.placing import path_from
 from dolfinx_osm.case.schema import Values, readable
 from dolfinx_osm.case.size import Size
+from dolfinx_osm.domain.level import bounding_box
 from dolfinx_osm.errors import Mistakes
 
 USUAL_EXTENT = 5.0  # metres
@@ -47,17 +48,7 @@ def domain(
     return None
 
 
-def bounds(domain: Domain, points: np.ndarray | None = None) -> np.ndarray:
-    """The least and the greatest coordinates of the mesh or of some points; empty if none. Collective."""
-    own = _corners(domain.mesh.geometry.x if points is None else points)
-    return _corners(np.concatenate(domain.comm.allgather(own)))[:, : domain.mesh.topology.dim]
-
-
 def _warn_if_large(domain: Domain) -> None:
-    if (extent := np.ptp(bounds(domain), axis=0).max()) > USUAL_EXTENT:
+    if (extent := np.ptp(bounding_box(domain.mesh), axis=0).max()) > USUAL_EXTENT:
         message = f'the mesh is {extent:g} m across; if it was drawn in millimetres, add unit = "mm"'
         warnings.warn(f"mesh.unit: {message}", stacklevel=2)
-
-
-def _corners(points: np.ndarray) -> np.ndarray:
-    return np.array([points.min(axis=0), points.max(axis=0)]) if len(points) else points

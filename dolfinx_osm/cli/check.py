@@ -10,9 +10,8 @@ import numpy as np
 from dolfinx_osm import Domain, InputError
 from dolfinx_osm.case import read_case
 from dolfinx_osm.case.limits import check_size
-from dolfinx_osm.case.mesh import bounds
 from dolfinx_osm.cli.terminal import Terminal
-from dolfinx_osm.domain.level import entity_nodes
+from dolfinx_osm.domain.level import bounding_box, entity_nodes
 
 
 def check(path: Path, settings: Sequence[str], terminal: Terminal, comm: MPI.Comm) -> None:
@@ -45,7 +44,8 @@ def _check_case(path: Path, settings: Sequence[str], terminal: Terminal, comm: M
 def _describe(domain: Domain, cells: int, unit: str, used: Collection[str], terminal: Terminal) -> None:
     dim = domain.mesh.topology.dim
     box = ", ".join(
-        f"{axis} from {low:g} to {high:g}" for axis, (low, high) in zip("xyz", bounds(domain).T, strict=False)
+        f"{axis} from {low:g} to {high:g}"
+        for axis, (low, high) in zip("xyz", bounding_box(domain.mesh).T, strict=False)
     )
     shape = ("curved " if domain.mesh.geometry.cmaps[0].degree > 1 else "") + ("triangles", "tetrahedra")[
         dim - 2
@@ -75,8 +75,8 @@ def _describe(domain: Domain, cells: int, unit: str, used: Collection[str], term
 def _middle(domain: Domain, boundary: str) -> str:
     """Of the box around it, which tells boundaries apart that have only numbers. Collective."""
     mesh, dim = domain.levels[0].mesh, domain.mesh.topology.dim
-    box = bounds(domain, mesh.geometry.x[entity_nodes(mesh, dim - 1, domain.facets(boundary, 0)).ravel()])
-    if not len(box):
+    box = bounding_box(mesh, entity_nodes(mesh, dim - 1, domain.facets(boundary, 0)).ravel())
+    if not np.isfinite(box).all():
         return ""
     middle = box.mean(axis=0)
     return ", ".join(f"{value:.4g}" for value in np.where(abs(middle) < 1e-9 * abs(box).max(), 0, middle))

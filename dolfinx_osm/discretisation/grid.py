@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-from mpi4py import MPI
-
 import basix
 import dolfinx
 import numpy as np
 
 from dolfinx_osm.discretisation.element import element, tabulate
 from dolfinx_osm.discretisation.halo import Halo
-from dolfinx_osm.domain.level import MeshLevel
+from dolfinx_osm.domain.level import MeshLevel, bounding_box
 
 
 def determinant(j: np.ndarray) -> np.ndarray:
@@ -27,10 +25,7 @@ def determinant(j: np.ndarray) -> np.ndarray:
 
 def extent(mesh: dolfinx.mesh.Mesh) -> float:
     """The longest side of the mesh's bounding box."""
-    x = mesh.geometry.x
-    reach = np.concatenate([x.max(axis=0, initial=-np.inf), -x.min(axis=0, initial=np.inf)])
-    mesh.comm.Allreduce(MPI.IN_PLACE, reach, MPI.MAX)
-    return float((reach[:3] + reach[3:]).max())
+    return float(np.ptp(bounding_box(mesh), axis=0).max())
 
 
 class Grid:

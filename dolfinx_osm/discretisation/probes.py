@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 from dolfinx import geometry
 
 from dolfinx_osm.discretisation.grid import Grid
+from dolfinx_osm.domain.level import bounding_box
 from dolfinx_osm.errors import InputError, Mistakes
 
 _SLACK = 1e-7  # in reference coordinates: a point typed on the boundary is inside
@@ -51,11 +54,8 @@ def _coordinates(grid: Grid, given: Any, place: str) -> np.ndarray:
         point = np.empty(0)
     if point.shape not in ((grid.dim,), (3,)) or not np.isfinite(point).all():
         raise InputError(place, f"must be {grid.dim} coordinates, like the mesh, not {given!r}")
-    low, high = _box(grid)
-    if (
-        len(point) > grid.dim
-        and not low[2] - _SLACK * grid.length <= point[2] <= high[2] + _SLACK * grid.length
-    ):
+    plane = grid.comm.allreduce(grid.mesh.geometry.x[:1, 2].max(initial=-np.inf), MPI.MAX)
+    if len(point) > grid.dim and abs(point[2] - plane) > _SLACK * grid.length:
         raise InputError(place, f"{_text(point)} m is outside the mesh, which is 2D; give 2 coordinates")
     return point[: grid.dim]
 
@@ -82,17 +82,9 @@ def _pull_back(grid: Grid, cell: np.ndarray, point: np.ndarray) -> np.ndarray:
     return np.full(grid.dim, np.nan)
 
 
-def _box(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    x = grid.mesh.geometry.x
-    corners = np.array(grid.comm.allgather((x.min(axis=0, initial=np.inf), x.max(axis=0, initial=-np.inf))))
-    return corners[:, 0].min(axis=0), corners[:, 1].max(axis=0)
-
-
 def _bounds(grid: Grid) -> str:
-    low, high = _box(grid)
-    return (
-        f"choose a point in it, within the box from {_text(low[: grid.dim])} to {_text(high[: grid.dim])} m"
-    )
+    low, high = bounding_box(grid.mesh)
+    return f"choose a point in it, within the box from {_text(low)} to {_text(high)} m"
 
 
 def _text(point: np.ndarray) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from dolfinx.mesh import Mesh, MeshTags
 
 from dolfinx_osm.domain.groups import Groups, members_of_tags
+from dolfinx_osm.domain.level import bounding_box
 from dolfinx_osm.errors import InputError, unknown_name
 
 ON_AXIS = 1e-9  # of the largest radius
@@ -44,11 +45,7 @@ def check_axisymmetry(mesh: Mesh, axisymmetric: object) -> None:
         raise InputError(
             "mesh.axisymmetric", "needs a 2D mesh, with x the radius and y the axis; this one is 3D"
         )
-    x = mesh.geometry.x[:, 0]
-    least, most = (
-        mesh.comm.allreduce(x.min(initial=np.inf), MPI.MIN),
-        mesh.comm.allreduce(x.max(initial=0), MPI.MAX),
-    )
+    least, most = bounding_box(mesh)[:, 0]
     if least < -ON_AXIS * most:
         cause = f"x is the radius, but the mesh reaches x = {least:g} m; mesh only the half with x >= 0"
         raise InputError("mesh.axisymmetric", cause)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from mpi4py import MPI
+
 import numpy as np
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
@@ -42,6 +44,14 @@ def owned_count(mesh: Mesh, dim: int) -> int:
 def local_count(mesh: Mesh, dim: int) -> int:
     """The number of entities on this rank, ghosts included."""
     return owned_count(mesh, dim) + mesh.topology.index_map(dim).num_ghosts
+
+
+def bounding_box(mesh: Mesh, nodes: NDArray | slice = slice(None)) -> NDArray[np.float64]:
+    """[least or greatest, axis] of some of the geometry's nodes; infinite if there are none. Collective."""
+    x = mesh.geometry.x[nodes, : mesh.topology.dim]
+    reach = np.array([-x.min(axis=0, initial=np.inf), x.max(axis=0, initial=-np.inf)])
+    mesh.comm.Allreduce(MPI.IN_PLACE, reach, MPI.MAX)
+    return reach * [[-1], [1]]
 
 
 def cell_facets(mesh: Mesh) -> NDArray[np.int32]:

@@ -7,7 +7,7 @@ from dolfinx.mesh import Mesh, exterior_facet_indices
 from numpy.typing import NDArray
 
 from dolfinx_osm.domain.groups import shared
-from dolfinx_osm.domain.level import entity_nodes
+from dolfinx_osm.domain.level import bounding_box, entity_nodes
 from dolfinx_osm.errors import InputError, unknown_name
 from dolfinx_osm.parallel import collective
 
@@ -19,7 +19,7 @@ _TOLERANCE = 1e-6
 
 def select_facets(mesh: Mesh, where: Where, place: str) -> NDArray[np.int32]:
     """The exterior facets with all their vertices there, ghosts included. Collective."""
-    dim, box = mesh.topology.dim, _bounding_box(mesh)
+    dim, box = mesh.topology.dim, bounding_box(mesh).T
     exterior = exterior_facet_indices(mesh.topology)
     x = mesh.geometry.x[entity_nodes(mesh, dim - 1, exterior)[:, :dim].ravel()].T
     with collective(mesh.comm):
@@ -35,14 +35,6 @@ def select_facets(mesh: Mesh, where: Where, place: str) -> NDArray[np.int32]:
             place, f"no boundary facet of the unrefined mesh lies wholly there; it spans {spans} m"
         )
     return shared(mesh.topology.index_map(dim - 1), chosen)
-
-
-def _bounding_box(mesh: Mesh) -> NDArray[np.float64]:
-    x = mesh.geometry.x[:, : mesh.topology.dim]
-    low, high = x.min(axis=0, initial=np.inf), x.max(axis=0, initial=-np.inf)
-    return np.column_stack(
-        [np.min(mesh.comm.allgather(low), axis=0), np.max(mesh.comm.allgather(high), axis=0)]
-    )
 
 
 def _within(x: NDArray, where: object, box: NDArray, place: str) -> NDArray[np.bool_]:
