@@ -78,15 +78,15 @@ def test_the_coarsest_level_may_be_gathered_onto_fewer_ranks():
 @pytest.mark.parallel(1, 2)
 def test_a_failed_set_up_costs_one_attempt(monkeypatch):
     """One rank's matrix is spoilt once. Continuation then starts afresh."""
-    domain, summed = box((24, 24), refine=0), NodalCorrection._summed
+    domain, fill = box((24, 24), refine=0), NodalCorrection._fill
     expected = flows(osm.Problem(domain, TERNARY.mixture(), OPEN, 1).solve(), "left")
     for factor in (np.nan, 0.0):
         calls = count()
 
-        def spoilt(*arguments, factor=factor, calls=calls):
-            everywhere = factor == 0 or domain.comm.rank == 0
-            return summed(*arguments) * (factor if next(calls) < 4 and everywhere else 1)
+        def spoilt(self, matrix, blocks, factor=factor, calls=calls):
+            hit = blocks.shape[1] > 1 and next(calls) == 0 and (factor == 0 or domain.comm.rank == 0)
+            fill(self, matrix, blocks * (factor if hit else 1))
 
-        monkeypatch.setattr(NodalCorrection, "_summed", spoilt)
+        monkeypatch.setattr(NodalCorrection, "_fill", spoilt)
         solution = osm.Problem(domain, TERNARY.mixture(), OPEN, 1, petsc_options=ALGEBRAIC).solve()
         assert distance(flows(solution, "left"), expected) < 1e-6

@@ -32,9 +32,9 @@ class Halo:
         self.comm, self.owned, self.ghosts = comm, owned, ghosts
         starts = np.cumsum([0, *comm.allgather(owned)])
         self.first, self.total = int(starts[comm.rank]), int(starts[-1])
-        owners = np.searchsorted(starts, ghosts, side="right") - 1
-        askers, asked = send_rows(comm, owners, ghosts)
-        self._copies = _by_rank(owners, np.arange(len(ghosts)))
+        self.owners = np.searchsorted(starts, ghosts, side="right") - 1
+        askers, asked = send_rows(comm, self.owners, ghosts)
+        self._copies = _by_rank(self.owners, np.arange(len(ghosts)))
         self._originals = _by_rank(askers, asked - self.first)
 
     @property

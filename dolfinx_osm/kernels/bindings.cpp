@@ -225,6 +225,11 @@ void bind_spreading(nb::module_& m) {
 }
 
 void bind_nodal(nb::module_& m) {
+  m.def("add_weighted", [](Indices places, In weights, In matrices, Out sums) {
+    const Index count = places.shape(0), width = sums.shape(1) * sums.shape(2);
+    add_weighted(places.data(), weights.holding(places.size()), matrices.holding(count * width), count,
+                 places.shape(1), width, sums.data());
+  });
   m.def("gather_nodal", [](const Layout& l, Indices vertices, In slopes, In volumes, In drives, In lacks, Out loads) {
     with_nodal(l, vertices, slopes, volumes, drives,
                [&](auto nodal) { nodal.gather(lacks.holding(l.cells * l.species), loads.data()); });

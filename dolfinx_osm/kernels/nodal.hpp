@@ -5,6 +5,16 @@
 
 namespace OSM_ISA {
 
+// sums[places[item][k]] += weights[item][k] values[item], for k up to `each` and rows of `width` numbers.
+inline void add_weighted(const std::int32_t* places, const double* weights, const double* values, Index count,
+                         int each, int width, double* sums) {
+  for (Index at = 0; at < count * each; values += width)
+    for (int k = 0; k < each; ++k, ++at) {
+      double* __restrict sum = sums + Index(places[at]) * width;
+      for (int j = 0; j < width; ++j) sum[j] += weights[at] * values[j];
+    }
+}
+
 // N is the number of species, or 0 if that is only known at run time.
 template <int D, int N>
 struct Nodal {

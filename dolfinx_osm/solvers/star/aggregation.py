@@ -35,11 +35,11 @@ _CYCLE = {
 
 
 class Aggregation(Owner):
-    """It takes over `matrix`, which is ready for COO values, in blocks with the pattern of `scalar`."""
+    """It takes over `matrix`, which has a block for each entry of `scalar`. Fill it before each update."""
 
     def __init__(self, matrix: PETSc.Mat, scalar: PETSc.Mat, prefix: str) -> None:
         super().__init__()
-        self._matrix = self.own(matrix)
+        self.matrix = self.own(matrix)
         self._r, self._x = (self.own(vector) for vector in matrix.createVecs())
         self.ksp = self.own(PETSc.KSP().create(matrix.comm))
         self.ksp.setOptionsPrefix(prefix)
@@ -54,9 +54,8 @@ class Aggregation(Owner):
         for level, interpolation in enumerate(steps, start=1):
             pc.setMGInterpolation(level, interpolation)
 
-    def update(self, blocks: np.ndarray) -> bool:
+    def update(self) -> bool:
         """Whether that succeeded. If not, this object is of no more use: even the matrix keeps the fault."""
-        self._matrix.setValuesCOO(blocks.ravel())
         return set_up(self.ksp, self._options)
 
     def solve(self, loads: np.ndarray) -> np.ndarray:

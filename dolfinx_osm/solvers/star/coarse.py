@@ -14,12 +14,11 @@ from dolfinx_osm.discretisation.layout import Layout
 from dolfinx_osm.kernels import native
 from dolfinx_osm.shells import Owner, describe, logged
 from dolfinx_osm.solvers.star.gathering import gathered_mumps, set_up
-from dolfinx_osm.solvers.star.nodal import NodalCorrection
+from dolfinx_osm.solvers.star.nodal import NodalCorrection, in_chunks
 from dolfinx_osm.solvers.star.smoother import StarSmoother
 
 _DIRECT_LIMITS = {2: 100_000, 3: 50_000}  # by dimension; past these, MUMPS costs more than it saves
 _DRIFT = 0.05  # factors this stale still gain more in an iteration than the smoother does
-_CELLS_AT_ONCE = 4096  # so that intermediate arrays stay in cache
 
 
 def cell_matrices(jacobian: Jacobian) -> np.ndarray:
@@ -95,7 +94,8 @@ class CoarseSolver(Owner, ABC):
             or jacobian.resistance is not None
             or self._drift(jacobian, self._means) > _DRIFT
         ):
-            means = jacobian.means.copy()
+            means = np.empty_like(jacobian.means) if self._means is None else self._means
+            means[:] = jacobian.means
             self._means = means if self._set_up(jacobian, means) else None
 
     @abstractmethod
@@ -109,8 +109,8 @@ class CoarseSolver(Owner, ABC):
     def _drift(jacobian: Jacobian, old: np.ndarray) -> float:
         """The largest change: in W against its own rows, and in other terms against those or else one."""
         ones, largest = np.ones(old.shape[-1], old.dtype), 0.0
-        for first in range(0, len(old), _CELLS_AT_ONCE):
-            before, now = (each[first : first + _CELLS_AT_ONCE] for each in (old, jacobian.means))
+        for cells in in_chunks(len(old)):
+            before, now = old[cells], jacobian.means[cells]
             change, sizes = (np.tensordot(abs(each), ones, 1) for each in (now - before, before))
             sizes[:, 1:] = sizes[:, 1:].clip(1)
             largest = max(largest, float(np.nan_to_num((change / sizes).max(), nan=np.inf)))
@@ -124,7 +124,7 @@ class Factorised(CoarseSolver):
         super().__init__()
         rows, comm = _cell_rows(layout), layout.grid.comm
         self._matrix = self.own(PETSc.Mat().create(comm))
-        self._matrix.setSizes(((layout.size, layout.global_size),) * 2)
+        self._matrix.setSizes(((layout.size, layout.global_size),) * 2, bsize=layout.species)
         self._matrix.setType(PETSc.Mat.Type.AIJ)
         self._matrix.setPreallocationCOO(
             rows.repeat(rows.shape[1], axis=1).ravel(), np.tile(rows, rows.shape[1]).ravel()
