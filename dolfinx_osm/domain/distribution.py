@@ -21,17 +21,21 @@ type Contents = tuple[SerialMesh, list[Midpoints]]
 
 
 def read_on_root(comm: MPI.Comm, read: Callable[[], Contents]) -> Contents:
-    """Rank 0 gets the mesh and the others its outline. All get the errors and warnings."""
+    """Rank 0 gets the contents and the others their outline. All get the errors and warnings."""
     message = None
     with collective(comm), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         if comm.rank == 0:
             mesh, traced = read()
-            message = mesh.outline(), traced, [str(w.message) for w in caught if w.category is UserWarning]
-    outline, traced, notes = comm.bcast(message)
+            message = (
+                mesh.outline(),
+                len(traced),
+                [str(w.message) for w in caught if w.category is UserWarning],
+            )
+    outline, levels, notes = comm.bcast(message)
     for note in notes:
         warnings.warn(note, stacklevel=3)
-    return mesh if comm.rank == 0 else outline, traced
+    return (mesh, traced) if comm.rank == 0 else (outline, [Midpoints.of([])] * levels)
 
 
 def distribute(comm: MPI.Comm, serial: SerialMesh) -> tuple[Mesh, Groups, Groups]:

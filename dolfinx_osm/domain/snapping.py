@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dolfinx_osm.domain.groups import shared
 from dolfinx_osm.domain.level import MeshLevel
-from dolfinx_osm.domain.rows import Midpoints
+from dolfinx_osm.domain.rows import Midpoints, edge_keys
 from dolfinx_osm.domain.shapes import determinants, edge_vertices
 from dolfinx_osm.domain.subdivision import subdivision
 
@@ -17,10 +17,13 @@ _SQUEEZE = 0.2
 
 
 class Snapper:
-    """Follows a mesh down its levels, knowing its vertices by the numbers that tracing gave them."""
+    """Follows a mesh down its levels, knowing its vertices by the numbers that tracing gave them.
+
+    Only rank 0 holds the traced points, which grow fourfold with each level. The others ask for theirs.
+    """
 
     def __init__(self, coarsest: Mesh, traced: list[Midpoints]) -> None:
-        self._traced = list(traced)
+        self._traced, self._comm = list(traced), coarsest.comm
         self._dim = coarsest.topology.dim
         vertices = coarsest.geometry.dofmaps[0][:, : self._dim + 1]
         self._vertices = coarsest.geometry.input_global_indices[vertices]  # -1 will be for untraced ones
@@ -30,18 +33,30 @@ class Snapper:
         """Move the new nodes of the next level. Collective."""
         assert fine.parent is not None and fine.child is not None
         middles, nodes = self._traced.pop(0), fine.mesh.geometry.dofmaps[0]
-        edges = self._edges(middles)
+        edges, points = self._ask(middles)
         numbers = np.hstack([self._vertices, np.where(edges < 0, -1, self._count + edges)])
-        self._vertices = numbers[fine.parent[:, None], subdivision(self._dim).nodes[fine.child]]
-        index, self._count = self._vertices - self._count, self._count + len(middles.keys)
-        moves = [(nodes[:, : self._dim + 1][index >= 0], middles.points[index[index >= 0]])]
+        places = subdivision(self._dim).nodes[fine.child]
+        self._vertices = numbers[fine.parent[:, None], places]
+        cells, corners = np.nonzero(self._vertices >= self._count)
+        sources = (fine.parent[cells], places[cells, corners] - self._dim - 1)
+        found = np.cumsum(edges >= 0).reshape(edges.shape) - 1
+        moves = [(nodes[cells, corners], points[found[sources]])]
+        self._count += self._comm.bcast(len(middles.keys))
         if nodes.shape[1] > self._dim + 1:
-            index = self._edges(self._traced[0])
-            moves.append((nodes[:, self._dim + 1 :][index >= 0], self._traced[0].points[index[index >= 0]]))
+            edges, points = self._ask(self._traced[0])
+            moves.append((nodes[:, self._dim + 1 :][edges >= 0], points))
         _move(fine.mesh, *map(np.concatenate, zip(*moves, strict=True)))
 
-    def _edges(self, middles: Midpoints) -> NDArray[np.int64]:
-        return middles.find(self._vertices[:, edge_vertices(self._dim)])
+    def _ask(self, middles: Midpoints) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """[cell, edge]: places among rank 0's midpoints, or -1; and those midpoints, in the same order."""
+        ends = self._vertices[:, edge_vertices(self._dim)]
+        known = (ends >= 0).all(axis=2)
+        _, first, repeats = np.unique(edge_keys(ends[known]), return_index=True, return_inverse=True)
+        asked = [middles.find(each) for each in self._comm.gather(ends[known][first]) or ()]
+        places, points = self._comm.scatter([(each, middles.points[each[each >= 0]]) for each in asked])
+        edges = np.full(known.shape, -1)
+        edges[known] = places[repeats]
+        return edges, points[(np.cumsum(places >= 0) - 1)[repeats[places[repeats] >= 0]]]
 
 
 def _move(mesh: Mesh, nodes: NDArray, targets: NDArray) -> None:
