@@ -1,13 +1,14 @@
-"""The algebraic coarse solve, which a large mesh without a hierarchy gets, against the direct one."""
+"""The algebraic coarse solves, which a large mesh without a hierarchy gets, against the direct one."""
 
 from itertools import count
 
 import numpy as np
 import pytest
-from cases import LEAN, RICH, ROOT, TERNARY, box, distance, flows, fractions, with_regions
+from cases import LEAN, RICH, ROOT, TERNARY, box, distance, ends, flows, fractions, with_regions
 
 import dolfinx_osm as osm
 from dolfinx_osm.case import read_case
+from dolfinx_osm.solvers.star import escalation
 from dolfinx_osm.solvers.star.nodal import NodalCorrection
 
 ALGEBRAIC = {"coarse_direct_limit": 0}
@@ -46,15 +47,94 @@ def test_it_gives_the_direct_answer_in_few_iterations():
             assert direct.krylov_steps < found.krylov_steps <= 10 * found.newton_steps, name
 
 
+@pytest.mark.parallel(1, 2)
+@pytest.mark.filterwarnings("ignore:.*the mole fraction")
+def test_so_does_the_hybridised_system_under_multigrid(monkeypatch):
+    monkeypatch.setattr(escalation, "_PATIENCE", 0)
+    domain = with_regions((24, 24), [1, 1], [0.5], refine=0)
+    for name, (boundaries, options) in CASES.items():
+        direct, found = (
+            osm.Problem(domain, TERNARY.mixture(), boundaries, 1, petsc_options=petsc, **options).solve()
+            for petsc in ({}, ALGEBRAIC)
+        )
+        assert distance(fractions(found, 0.51, 0.6), fractions(direct, 0.51, 0.6)) < 1e-6, name
+        assert found.krylov_steps <= direct.krylov_steps + 2 * found.newton_steps, name
+
+
+@pytest.mark.parametrize("patience", [30, 0])
 @pytest.mark.parametrize(("demo", "size"), [("hull_cell", "0.25 mm"), ("mixer_2d", "0.2 mm")])
-def test_it_serves_electrodes_and_convection(demo, size):
+def test_they_serve_electrodes_and_convection(demo, size, patience, monkeypatch):
+    monkeypatch.setattr(escalation, "_PATIENCE", patience)
     settings = ["mesh.refine=0", f"mesh.size={size}", "solver.degree=1", "solver.petsc.coarse_direct_limit=0"]
     solution = read_case(ROOT / "demos" / f"{demo}.toml", settings).problem.solve()
-    assert 2 * solution.newton_steps < solution.krylov_steps <= 10 * solution.newton_steps
+    assert solution.krylov_steps <= 10 * solution.newton_steps
+
+
+def beside_direct(domain, boundaries, degree=1, petsc=ALGEBRAIC, **options):
+    """The solution with these options, once it is seen to be that of method `direct`."""
+    found, direct = (
+        osm.Problem(domain, TERNARY.mixture(), boundaries, degree, **options, **solver).solve()
+        for solver in ({"petsc_options": petsc}, {"method": "direct"})
+    )
+    assert distance(flows(found, "left"), flows(direct, "left")) < 1e-6
+    return found
+
+
+@pytest.mark.parallel(1, 2)
+def test_films_cost_no_iterations_however_weak():
+    for coefficient in (1e-4, 1e-7):
+        sides = {
+            name: osm.Boundary(x, mass_transfer=coefficient) for name, x in (("left", RICH), ("top", LEAN))
+        }
+        found = beside_direct(box((40, 40), refine=0), sides)
+        assert found.krylov_steps <= 8 * found.newton_steps
+
+
+@pytest.mark.parametrize(
+    ("counts", "lengths", "degree"),
+    [
+        ((30, 30), (1, 0.05), 1),
+        ((20, 20), (1, 1e-3), 1),
+        ((20, 20), (1, 0.01), 2),
+        ((6, 6, 6), (1, 1, 0.01), 1),
+    ],
+)
+def test_stretched_cells_get_a_stronger_solver_after_one_slow_solve(counts, lengths, degree):
+    found = beside_direct(box(counts, lengths, refine=0), ends(RICH, LEAN), degree)
+    assert found.krylov_steps <= 30 + 3 * found.newton_steps
+
+
+@pytest.mark.parallel(1, 2)
+def test_so_do_refined_ones():
+    for sides in (ends(RICH, LEAN), ends(RICH, LEAN) | {"left": osm.Boundary(RICH, mass_transfer=1e-3)}):
+        found = beside_direct(box((6, 6), (1, 1e-3), refine=2), sides, petsc={}, start="uniform")
+        assert found.krylov_steps <= 90 + 5 * found.newton_steps
+
+
+def test_so_do_those_of_a_closed_vessel():
+    closed = CASES["short step"][1] | {"time": osm.Time(1e3, step=1e3)}
+    domain = with_regions((24, 24), [1, 0.01], [0.5], refine=0)
+    found, direct = (
+        osm.Problem(domain, TERNARY.mixture(), {}, 1, petsc_options=petsc, **closed).solve()
+        for petsc in (ALGEBRAIC, {})
+    )
+    assert distance(fractions(found, 0.1, 0.003), fractions(direct, 0.1, 0.003)) < 1e-6
+    assert found.krylov_steps <= 30 + 8 * found.newton_steps
+
+
+def test_a_stalled_iteration_gives_way_to_mumps_or_else_warns(monkeypatch):
+    domain, crippled = box((30, 30), (1, 0.05), refine=0), {"coarse_ksp_max_it": 1}
+    found = beside_direct(domain, OPEN, petsc=crippled | {"coarse_direct_limit": 1000})
+    assert found.krylov_steps <= 32 + 2 * found.newton_steps
+    monkeypatch.setattr(escalation, "_PATIENCE", 2)
+    with pytest.warns(UserWarning, match="coarse_direct_limit: .* set this to 13680"):
+        beside_direct(box((30, 30), refine=0), OPEN, petsc=crippled | ALGEBRAIC)
 
 
 @pytest.mark.parallel(3)
-def test_a_rank_may_have_no_cell():
+@pytest.mark.parametrize("patience", [30, 0])
+def test_a_rank_may_have_no_cell(patience, monkeypatch):
+    monkeypatch.setattr(escalation, "_PATIENCE", patience)
     domain = box((1, 1), refine=0)
     direct, found = (
         osm.Problem(domain, TERNARY.mixture(), OPEN, 1, petsc_options=petsc).solve()

@@ -52,6 +52,14 @@ class Bordered(Linearisation):
         with logged("Border"):
             self._tangent.update(x)
         self._pc.setUp()
+        self._form_block()
+
+    def adapt(self, iteration: int) -> bool:
+        if changed := self._inner.adapt(iteration):
+            self._form_block()
+        return changed
+
+    def _form_block(self) -> None:
         for i, column in enumerate(self._tangent.columns):
             self._responses[i] = self._inner_solve(self._inner.equations(column[: self._size]))
             self._block[:, i] = column[self._size :] - self._tangent.constraints(self._responses[i])

@@ -35,6 +35,10 @@ class Linearisation(Owner, ABC):
     def update(self, x: np.ndarray) -> None:
         """Linearise about a state in the system's order."""
 
+    def adapt(self, iteration: int) -> bool:
+        """Called after each Krylov iteration. Whether the preconditioner has changed."""
+        return False
+
     def residual(self, x: np.ndarray, r: np.ndarray) -> None:
         """The residual that goes with `operator`, with both vectors in the operator's order."""
         state, plain = self.to_system(x), np.empty(self.system.size)

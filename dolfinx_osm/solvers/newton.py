@@ -162,6 +162,8 @@ class Newton(Owner):
         snes.setConvergenceTest(self._judge)
         linear.attach(snes.getKSP().getPC())
         snes.setFromOptions()
+        if snes.getKSP().getType() == PETSc.KSP.Type.FGMRES:  # others need one preconditioner throughout
+            snes.getKSP().setMonitor(lambda _, iteration, __: linear.adapt(iteration))
         return snes
 
     def _judge(self, snes: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:

@@ -1,74 +1,20 @@
-"""The solve on the coarsest level, which has degree one."""
+"""Solvers for a level of degree one that use no coarser level."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
 from mpi4py import MPI
 
 import numpy as np
 from petsc4py import PETSc
 
-from dolfinx_osm.discretisation.closure import Closure
 from dolfinx_osm.discretisation.jacobian import Jacobian
-from dolfinx_osm.discretisation.layout import Layout
-from dolfinx_osm.kernels import native
 from dolfinx_osm.shells import Owner, describe, logged
-from dolfinx_osm.solvers.star.gathering import gathered_mumps, set_up
-from dolfinx_osm.solvers.star.nodal import NodalCorrection, in_chunks
+from dolfinx_osm.solvers.star.blocks import in_chunks
+from dolfinx_osm.solvers.star.hybrid import Hybridisation
+from dolfinx_osm.solvers.star.nodal import NodalCorrection
 from dolfinx_osm.solvers.star.smoother import StarSmoother
 
-_DIRECT_LIMITS = {2: 100_000, 3: 50_000}  # by dimension; past these, MUMPS costs more than it saves
 _DRIFT = 0.05  # factors this stale still gain more in an iteration than the smoother does
-
-
-def cell_matrices(jacobian: Jacobian) -> np.ndarray:
-    """[cell, row, column] in the cell's outward basis, from the operator's action on separate cells."""
-    layout = jacobian.layout
-    cells, sides, n = layout.grid.cells, layout.grid.dim + 1, layout.species
-    facets = np.arange(cells * sides, dtype=np.int32).reshape(cells, sides)
-    frames = (
-        np.ones(facets.shape, np.int8),
-        np.zeros(facets.shape, np.uint8),
-        layout.element.facet.permutations,
-    )
-    apart = native.Layout(n, 0, 1, facets.size, 0, facets, *frames)
-    matrices, none = np.empty((cells, (sides + 1) * n, (sides + 1) * n)), np.empty(0)
-    y = np.empty(cells * (sides + 1) * n)
-    for column, unit in enumerate(np.eye((sides + 1) * n)):
-        x = np.concatenate([np.tile(unit[:-n], cells), np.tile(unit[-n:], cells)])
-        jacobian.apply_cells(apart, (x, none), (y, none))
-        matrices[:, :-n, column] = y[: facets.size * n].reshape(cells, sides * n)
-        matrices[:, -n:, column] = y[facets.size * n :].reshape(cells, n)
-    return matrices
-
-
-def _closed(matrices: np.ndarray, jacobian: Jacobian) -> np.ndarray:
-    """Cell matrices with the facets' own signs and the boundary conditions."""
-    layout, closure = jacobian.layout, jacobian.closure
-    grid, n = layout.grid, layout.species
-    if jacobian.resistance is not None:
-        by_side = grid.halo.extended(jacobian.resistance)[grid.facets].reshape(grid.cells, (grid.dim + 1) * n)
-        np.einsum("cii->ci", matrices)[:, :-n] += by_side
-    signs = np.column_stack([grid.signs, np.ones(grid.cells)]).repeat(n, axis=1)
-    matrices *= signs[:, :, None] * signs[:, None, :]
-    rows = matrices.reshape(grid.cells, grid.dim + 2, n, signs.shape[1])
-    for kind, mixed in enumerate(closure.mixed, start=1):
-        sides = np.nonzero(closure.kinds[grid.facets] == kind)
-        rows[sides] = mixed.combination @ rows[sides]
-    cells, fixed = np.nonzero(closure.fixed()[grid.facets].reshape(grid.cells, (grid.dim + 1) * n))
-    matrices[cells, fixed] = matrices[cells, :, fixed] = 0
-    matrices[cells, fixed, fixed] = 1
-    return matrices
-
-
-def _cell_rows(layout: Layout) -> np.ndarray:
-    """[cell, dof]: global rows."""
-    grid = layout.grid
-    first = grid.comm.exscan(layout.size) or 0
-    rows = np.arange(first, first + layout.size, dtype=float)
-    outer = layout.facets_with_ghosts(rows)[grid.facets, 0]
-    both = np.concatenate([outer, layout.in_cells(rows)], axis=1)
-    return both.reshape(grid.cells, (grid.dim + 2) * layout.species).astype(PETSc.IntType)
 
 
 class CoarseSolver(Owner, ABC):
@@ -94,7 +40,9 @@ class CoarseSolver(Owner, ABC):
             or jacobian.resistance is not None
             or self._drift(jacobian, self._means) > _DRIFT
         ):
-            means = np.empty_like(jacobian.means) if self._means is None else self._means
+            means = self._means  # reused, so that two copies are never held
+            if means is None or means.dtype != jacobian.means.dtype:
+                means = np.empty_like(jacobian.means)
             means[:] = jacobian.means
             self._means = means if self._set_up(jacobian, means) else None
 
@@ -117,36 +65,26 @@ class CoarseSolver(Owner, ABC):
         return jacobian.layout.grid.comm.allreduce(largest, MPI.MAX)
 
 
-class Factorised(CoarseSolver):
-    """Assembles the level, and solves with MUMPS."""
+class Hybridised(CoarseSolver):
+    """Solves the level through a `Hybridisation`."""
 
-    def __init__(self, layout: Layout, prefix: str) -> None:
+    def __init__(self, hybridisation: Hybridisation) -> None:
         super().__init__()
-        rows, comm = _cell_rows(layout), layout.grid.comm
-        self._matrix = self.own(PETSc.Mat().create(comm))
-        self._matrix.setSizes(((layout.size, layout.global_size),) * 2, bsize=layout.species)
-        self._matrix.setType(PETSc.Mat.Type.AIJ)
-        self._matrix.setPreallocationCOO(
-            rows.repeat(rows.shape[1], axis=1).ravel(), np.tile(rows, rows.shape[1]).ravel()
-        )
-        self._ksp = self.own(PETSc.KSP().create(comm))
-        self._ksp.setOptionsPrefix(prefix)
-        self._ksp.setOperators(self._matrix)
+        self._hybridisation = self.own(hybridisation)
+
+    @property
+    def stalled(self) -> bool:
+        return self._hybridisation.stalled
 
     def _solve(self, r: PETSc.Vec, x: PETSc.Vec) -> None:
-        self._ksp.solve(r, x)
+        self._hybridisation.solve(r.array_r, x.array_w)
 
     def view(self, _: PETSc.PC, viewer: PETSc.Viewer) -> None:
-        describe(viewer, "the coarsest level, assembled from the matrix-free operator")
-        self._ksp.view(viewer)
+        describe(viewer, "this level, assembled from the matrix-free operator and hybridised")
+        self._hybridisation.view(viewer)
 
     def _set_up(self, jacobian: Jacobian, means: np.ndarray) -> bool:
-        self._matrix.setValuesCOO(_closed(cell_matrices(jacobian), jacobian).ravel())
-        if failed := not set_up(self._ksp, gathered_mumps(self._matrix, self._ksp.getOptionsPrefix())):
-            self._ksp.reset()
-            self._ksp.getPC().setFailedReason(PETSc.PC.FailedReason.NOERROR)
-            self._ksp.setOperators(self._matrix)
-        return not failed
+        return self._hybridisation.update(jacobian)
 
 
 class Algebraic(CoarseSolver):
@@ -181,12 +119,3 @@ class Algebraic(CoarseSolver):
     def _remainder(self, r: np.ndarray, x: np.ndarray) -> np.ndarray:
         self._jacobian.apply(x, self._product)
         return np.subtract(r, self._product, out=self._product)
-
-
-def coarse_solver(
-    layout: Layout, closure: Closure, smoother: Callable[[], StarSmoother], prefix: str
-) -> CoarseSolver:
-    """Direct while the level is small. The option `direct_limit` moves that bound on its unknowns."""
-    if layout.global_size <= PETSc.Options(prefix).getInt("direct_limit", _DIRECT_LIMITS[layout.grid.dim]):
-        return Factorised(layout, prefix)
-    return Algebraic(smoother(), NodalCorrection(layout, closure, prefix))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -20,7 +21,7 @@ from dolfinx_osm.solvers.bordered import bordered
 from dolfinx_osm.solvers.method import Linearisation
 from dolfinx_osm.solvers.newton import Monitor, Newton
 from dolfinx_osm.solvers.options import PREFIX
-from dolfinx_osm.solvers.star.coarse import CoarseSolver, coarse_solver
+from dolfinx_osm.solvers.star.escalation import Escalation
 from dolfinx_osm.solvers.star.smoother import StarSmoother
 
 _NESTED = {"snes_rtol": 1e-2, "snes_max_it": 10}
@@ -59,7 +60,7 @@ class StarCycle(Linearisation):
         self,
         system: System,
         closures: Sequence[Closure],
-        smoothers: Sequence[StarSmoother | CoarseSolver],
+        smoothers: Sequence[StarSmoother | Escalation],
         precision: type,
     ) -> None:
         super().__init__(system)
@@ -97,6 +98,15 @@ class StarCycle(Linearisation):
             with logged("Weights" if i else "CoarseSetUp"):
                 smoother.update(jacobian)
 
+    def adapt(self, iteration: int) -> bool:
+        top = self.system.layout.grid
+        changed = [
+            solver.adapt(jacobian, iteration, is_finest=jacobian.layout.grid is top)
+            for solver, jacobian in zip(self._smoothers, self._jacobians, strict=True)
+            if isinstance(solver, Escalation)
+        ]
+        return any(changed)
+
     def _operator(self, jacobian: Jacobian) -> PETSc.Mat:
         layout = jacobian.layout
         text = f"matrix-free Jacobian at degree {layout.element.degree}, {INSTRUCTION_SET} kernels"
@@ -131,12 +141,11 @@ class Star(Owner):
                     kept[rung] = StarSmoother(hierarchy.layout(rung), *traits)
             return kept[rung]
 
-        coarse = coarse_solver(
-            hierarchy.layout(self._rungs[0]), self._closures[0], lambda: smoother(0), f"{PREFIX}coarse_"
-        )
-        self._smoothers: list[StarSmoother | CoarseSolver] = [
-            self.own(coarse),
-            *map(smoother, range(1, len(self._rungs))),
+        self._smoothers: list[StarSmoother | Escalation] = [
+            self.own(Escalation(hierarchy.layout(rung), self._closures[place], partial(smoother, place)))
+            if rung[1] == 1
+            else smoother(place)
+            for place, rung in enumerate(self._rungs)
         ]
 
     def linearisation(self, system: System, stiff: bool = False) -> Linearisation:

@@ -4,29 +4,36 @@ With the flux eliminated, N = W^-1 (g - grad phi - E u) in each cell, they have 
 and species, a twelfth of the mixed system's in 3D, and algebraic multigrid solves them as any diffusion.
 """
 
-from collections.abc import Iterator
 from contextlib import closing
 
 import numpy as np
 from petsc4py import PETSc
 
 from dolfinx_osm.discretisation.closure import Closure
-from dolfinx_osm.discretisation.halo import Halo, send_rows
+from dolfinx_osm.discretisation.halo import Halo
 from dolfinx_osm.discretisation.jacobian import Jacobian, Terms
 from dolfinx_osm.discretisation.layout import Layout
 from dolfinx_osm.kernels import native
 from dolfinx_osm.shells import Owner
-from dolfinx_osm.solvers.star.aggregation import Aggregation
+from dolfinx_osm.solvers.star.block_solver import BlockSolver
+from dolfinx_osm.solvers.star.blocks import Pattern, in_chunks
+from dolfinx_osm.solvers.star.diffusion import (
+    FAINT,
+    barycentric_slopes,
+    is_held,
+    mean_mobility,
+    own_resistance,
+)
 from dolfinx_osm.solvers.star.factors import inverses
 
 _STIFF = 1e4  # a given potential's conductance, against its cell's
-_FAINT = 1e-8  # the same everywhere else, so that a closed domain's matrix is regular
-_CELLS_AT_ONCE = 4096
-
-
-def in_chunks(cells: int) -> Iterator[slice]:
-    """So that intermediate arrays stay in cache, and add nothing to the peak of memory."""
-    return (slice(first, min(first + _CELLS_AT_ONCE, cells)) for first in range(0, cells, _CELLS_AT_ONCE))
+_THRESHOLD = 0.01
+_CYCLE = {
+    "ksp_type": "preonly",
+    "mg_levels_ksp_type": "gmres",  # Chebyshev diverges under strong convection
+    "mg_levels_ksp_max_it": 2,
+    "mg_levels_pc_type": "pbjacobi",
+}
 
 
 def _multiply(matrices: np.ndarray, rows: np.ndarray, result: np.ndarray) -> None:
@@ -45,14 +52,21 @@ class _Surface:
         self._corners = grid.vertices[
             cells[:, None], (local[:, None] + np.arange(1, grid.dim + 1)) % (grid.dim + 1)
         ]
-        size = grid.dim**2 * grid.volumes[cells] * np.sum(slopes[cells, :, local] ** 2, axis=1)
-        self._own = (
-            abs(np.einsum("cii->ci", jacobian.terms.resistance(jacobian.means[cells]))) / size[:, None]
-        )
+        own = own_resistance(slopes[cells], grid.volumes[cells], local)[:, None]
+        self._own = own * abs(np.einsum("cii->ci", jacobian.terms.resistance(jacobian.means[cells])))
         self._added = jacobian.resistance[self._facets].clip(0)
+        self._forces = np.zeros(self._added.shape)
+
+    def absorb(self, forces: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        """Move to the vertices' loads the share of the facets' forces that the boundary bears."""
+        flows = forces[self._facets] * (self._added > 0) / (self._own + self._added)
+        np.subtract.at(loads, self._corners, (self._signs * flows / self._corners.shape[1])[:, None])
+        self._forces, rest = self._added * flows, forces.copy()
+        rest[self._facets] -= self._forces
+        return rest
 
     def blend(self, flows: np.ndarray, phi: np.ndarray) -> None:
-        drive = self._signs * phi[self._corners].mean(axis=1) * (self._added > 0)
+        drive = self._signs * phi[self._corners].mean(axis=1) * (self._added > 0) + self._forces
         flows[self._facets] = (self._own * flows[self._facets] + drive) / (self._own + self._added)
 
 
@@ -64,16 +78,13 @@ class NodalCorrection(Owner):
         self._layout, self._closure, grid = layout, closure, layout.grid
         index_map, dim = grid.mesh.topology.index_map(0), grid.dim
         self._halo = Halo(grid.comm, index_map.size_local, index_map.ghosts)
-        # [cell, axis, corner]: the gradients of the barycentric coordinates.
-        self._slopes = inverses(grid.central_jacobians.swapaxes(1, 2), float) @ np.hstack(
-            [-np.ones((dim, 1)), np.eye(dim)]
-        )
+        self._slopes = barycentric_slopes(grid.central_jacobians)
         self._cells = (layout.native, grid.vertices, self._slopes, grid.volumes)
         keys = grid.vertices[:, :, None].astype(np.int64) * self._halo.size + grid.vertices[:, None]
         self._pairs, places = np.unique(keys, return_inverse=True)
         self._places = places.reshape(grid.cells, (dim + 1) ** 2).astype(np.int32)
-        self._prefix = prefix
-        self._cycle: Aggregation | None = None
+        self._prefix, self._pattern = prefix, Pattern(self._halo, grid.vertices)
+        self._cycle: BlockSolver | None = None
         self._fixed, self.size = np.nonzero(closure.fixed()), layout.size
         self._on_facets = np.empty((2, grid.halo.size, layout.species))
         self._facet_mobility = np.empty((grid.halo.size, layout.species, layout.species))
@@ -97,7 +108,8 @@ class NodalCorrection(Owner):
         if not all(grid.comm.allgather(np.isfinite(blocks.sum() + self._facet_mobility.sum()))):
             return False
         if self._cycle is None:
-            self._cycle = self.own(self._aggregate(terms.resistance(means)))
+            self._cycle = self.own(BlockSolver(self._pattern.create_matrix(n), self._prefix))
+            self._coarsen(self._cycle, jacobian)
         self._fill(self._cycle.matrix, blocks)
         del blocks
         if not self._cycle.update():
@@ -110,9 +122,9 @@ class NodalCorrection(Owner):
         layout, halo, constant = self._layout, self._layout.grid.halo, self._layout.element.constant
         (drives, drags), states = self._on_facets, self._in_cells
         mobility = self._facet_mobility[: halo.owned]
-        _multiply(mobility, layout.on_facets(r)[:, 0], drives)
+        forces, loads = layout.on_facets(r)[:, 0], np.zeros((self._halo.size, layout.species))
+        _multiply(mobility, forces if self._surface is None else self._surface.absorb(forces, loads), drives)
         halo.spread(drives)
-        loads = np.zeros((self._halo.size, layout.species))
         native.gather_nodal(*self._cells, drives, np.divide(layout.scalars(r), constant, out=states), loads)
         phi, compliance = self._solve(loads), np.empty(0) if self._compliance is None else self._compliance
         drags.fill(0)
@@ -136,20 +148,18 @@ class NodalCorrection(Owner):
         for facets in in_chunks(grid.halo.owned):
             summed[facets] = inverses(summed[facets], float)
 
-    def _aggregate(self, resistance: np.ndarray) -> Aggregation:
-        """On one diffusion with the species' mean resistance, held where all their potentials are given."""
-        grid = self._layout.grid
-        mobility = 1 / abs(np.einsum("cii->ci", resistance)).mean(axis=1)[:, None, None]
-        outer, local = grid.sides(np.flatnonzero(grid.exterior & ~self._closure.fixed().any(axis=1)))
-        held, blocks = np.full((grid.cells, grid.dim + 1), _FAINT), np.zeros((len(self._pairs), 1, 1))
+    def _coarsen(self, cycle: BlockSolver, jacobian: Jacobian) -> None:
+        grid, mobility = self._layout.grid, mean_mobility(jacobian)[:, None, None]
+        outer, local = grid.sides(np.flatnonzero(is_held(jacobian)))
+        held, blocks = np.full((grid.cells, grid.dim + 1), FAINT), np.zeros((len(self._pairs), 1, 1))
         np.add.at(held, outer, _STIFF * (np.arange(grid.dim + 1) != local[:, None]))
         for cells in in_chunks(grid.cells):
             weights = self._stiffness(cells) * (1 + held[cells, None] * np.eye(grid.dim + 1))
             self._integrate(blocks, cells, weights, mobility[cells])
         with closing(Owner()) as owner:
-            scalar = owner.own(self._create_matrix(1))
+            scalar = owner.own(self._pattern.create_matrix(1))
             self._fill(scalar, blocks)
-            return Aggregation(self._create_matrix(self._layout.species), scalar, self._prefix)
+            cycle.coarsen(scalar, _THRESHOLD, _CYCLE)
 
     def _solve(self, loads: np.ndarray) -> np.ndarray:
         halo = self._halo
@@ -192,10 +202,8 @@ class NodalCorrection(Owner):
         combinations = np.array([np.eye(n), *(mixed.combination for mixed in closure.mixed)])[
             closure.kinds[facets]
         ]
-        size = np.sum(self._slopes[cells, :, local] ** 2, axis=1) * grid.volumes[cells]
-        resistance = (
-            combinations @ jacobian.terms.resistance(jacobian.means[cells]) / (_STIFF * size[:, None, None])
-        )
+        own = grid.dim**2 * own_resistance(self._slopes[cells], grid.volumes[cells], local)[:, None, None]
+        resistance = combinations @ jacobian.terms.resistance(jacobian.means[cells]) * own / _STIFF
         resistance = resistance * free[:, None] + np.eye(n) * ~free[:, None]
         if jacobian.resistance is not None:
             resistance += np.eye(n) * grid.halo.extended(jacobian.resistance)[facets, None]
@@ -203,39 +211,9 @@ class NodalCorrection(Owner):
         weights = corners / (grid.dim * grid.volumes[cells, None, None])
         self._integrate(blocks, cells, weights, inverses(resistance, float) @ combinations)
 
-    def _create_matrix(self, n: int) -> PETSc.Mat:
-        """PETSc's assembly from triplets would be simpler, but takes five times the matrix's memory."""
-        halo = self._halo
-        rows, columns = np.divmod(self._pairs, max(halo.size, 1))
-        names = halo.global_indices()
-        foreign = rows >= halo.owned
-        owners = halo.owners[rows[foreign] - halo.owned]
-        _, *received = send_rows(halo.comm, owners, names[rows[foreign]], names[columns[foreign]])
-        keys = np.unique(
-            np.concatenate(
-                [
-                    rows[~foreign] * halo.total + names[columns[~foreign]],
-                    (received[0] - halo.first) * halo.total + received[1],
-                ]
-            )
-        )
-        rows, columns = np.divmod(keys, halo.total)
-        is_own = (columns >= halo.first) & (columns < halo.first + halo.owned)
-        counts = [
-            (n * np.bincount(rows[chosen], minlength=halo.owned)).repeat(n).astype(PETSc.IntType)
-            for chosen in (is_own, ~is_own)
-        ]
-        sizes = ((halo.owned * n, halo.total * n),) * 2
-        matrix = PETSc.Mat().createAIJ(sizes, bsize=n, nnz=counts, comm=halo.comm)
-        # It is off on a rank with no rows, and assembly hangs unless all ranks agree.
-        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
-        return matrix
-
     def _fill(self, matrix: PETSc.Mat, blocks: np.ndarray) -> None:
-        names = self._halo.global_indices().astype(PETSc.IntType)
-        rows, columns = (names[v, None] for v in np.divmod(self._pairs, max(self._halo.size, 1)))
-        if matrix.assembled:
-            matrix.zeroEntries()
-        if len(blocks):
-            matrix.setValuesBlockedRCV(rows, columns, blocks.reshape(len(blocks), -1), addv=True)
-        matrix.assemble()
+        parts = (
+            (*np.divmod(self._pairs[some, None], self._halo.size), blocks[some])
+            for some in in_chunks(len(blocks))
+        )
+        self._pattern.fill(matrix, parts)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dolfinx_osm.discretisation.jacobian import Jacobian
+from dolfinx_osm.solvers.star.diffusion import barycentric_slopes, own_resistance
 from dolfinx_osm.solvers.star.factors import inverses
 from dolfinx_osm.solvers.star.overlap import Overlap
 
@@ -26,12 +27,8 @@ class Resistances:
         highest = abs(np.linalg.eigvals(ratios)).max(axis=1)[:, None, None]
         self.relative = np.zeros(overlap.facets.size)
         self.relative[facets] = highest[:, 0, 0]
-        # The cell's own resistance to a flow through the facet is its volume over the facet's area squared.
-        slopes = np.vstack([-np.ones(grid.dim), np.eye(grid.dim)])[local, None]
-        slopes = slopes @ np.linalg.inv(extended(grid.central_jacobians)[cells])
-        own = (
-            1 / (grid.dim**2 * extended(grid.volumes)[cells] * np.sum(slopes**2, axis=(1, 2)))[:, None, None]
-        )
+        slopes = barycentric_slopes(extended(grid.central_jacobians)[cells])
+        own = own_resistance(slopes, extended(grid.volumes)[cells], local)[:, None, None]
         boost = (highest + own) * inverses(ratios + own * one, float)
         self._boost = np.where(free[:, :, None] & free[:, None], boost, one).swapaxes(1, 2).astype(np.float32)
 
