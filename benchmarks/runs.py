@@ -82,19 +82,29 @@ class Record:
             runs = [run()]
             while len(runs) < self._repeats and sum(map(seconds, runs)) < PATIENCE:
                 runs.append(run())
-            median = sorted(runs, key=seconds)[len(runs) // 2]
-            times = [round(seconds(each), 3) for each in runs]
-            self.results[name] = median | {"repeats": times, "taken": time.strftime("%Y-%m-%d %H:%M")}
-            print(f"{name}: {self.results[name]['repeats']} s", file=sys.stderr, flush=True)
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in self.results.items())
-            self._path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+            self._keep(name, runs)
         else:
             print(
                 f"{name}: as on {self.results[name]['taken']}; delete {self._path} to run it again",
                 file=sys.stderr,
             )
         return self.results[name]
+
+    def compare(self, rivals: dict[str, Callable[[], Result]]) -> list[Result]:
+        """The same for runs that take turns, so that a busy spell of a shared machine slows them all."""
+        if not rivals.keys() <= self.results.keys():
+            rounds = [[run() for run in rivals.values()] for _ in range(2 * self._repeats + 1)]
+            for name, runs in zip(rivals, zip(*rounds, strict=True), strict=True):
+                self._keep(name, runs)
+        return [self.results[name] for name in rivals]
+
+    def _keep(self, name: str, runs: Sequence[Result]) -> None:
+        median, times = sorted(runs, key=seconds)[len(runs) // 2], [round(seconds(each), 3) for each in runs]
+        self.results[name] = median | {"repeats": times, "taken": time.strftime("%Y-%m-%d %H:%M")}
+        print(f"{name}: {times} s", file=sys.stderr, flush=True)
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in self.results.items())
+        self._path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def seconds(result: Result) -> float:

@@ -82,7 +82,8 @@ def by_ranks(record: Record, _: Path) -> None:
             ranks, HERE / "solve.py", "manufactured", 3, k, m
         )
     for name, run in cases.items():
-        one, two, eight = (record.measure(f"{name}, on {ranks}", partial(run, ranks)) for ranks in (1, 2, 8))
+        one, two = record.compare({f"{name}, on {ranks}": partial(run, ranks) for ranks in (1, 2)})
+        eight = record.measure(f"{name}, on 8", partial(run, 8))
         pairs = ((eight[key], np.array(two[key])) for key in ("flows", "extremes"))
         change = max(abs(found - expected).max() / abs(expected).max() for found, expected in pairs)
         counts = ", ".join(str(each["krylov_steps"]) for each in (one, two, eight))

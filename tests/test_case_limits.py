@@ -40,7 +40,9 @@ def test_32_bit_indices(monkeypatch):
         monkeypatch.setattr(module, "MAX_INDEX", 2**31 - 1)
     with pytest.raises(InputError, match=r"^mesh\.refine: .*32-bit"):
         read_case(TUBE, ["mesh.refine=11"])
-    size = Size(dim=3, cells=10**6, facets=2 * 10**6, fields=4, degree=2, method="star-asm", ranks=1)
+    size = Size(
+        dim=3, cells=10**6, coarse_cells=1, facets=2 * 10**6, fields=4, degree=2, method="star-asm", ranks=1
+    )
     with pytest.raises(InputError, match=r"^solver\.method: .*32-bit"):
         limits.check_size(size, MPI.COMM_SELF)
     for allowed in (replace(size, ranks=8), replace(size, method="star")):

@@ -5,10 +5,13 @@ from itertools import count
 import numpy as np
 import pytest
 from cases import LEAN, RICH, ROOT, TERNARY, box, distance, ends, flows, fractions, with_regions
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
 
 import dolfinx_osm as osm
 from dolfinx_osm.case import read_case
-from dolfinx_osm.solvers.star import escalation
+from dolfinx_osm.solvers.star import aggregation, escalation
 from dolfinx_osm.solvers.star.nodal import NodalCorrection
 
 ALGEBRAIC = {"coarse_direct_limit": 0}
@@ -170,3 +173,13 @@ def test_a_failed_set_up_costs_one_attempt(monkeypatch):
         monkeypatch.setattr(NodalCorrection, "_fill", spoilt)
         solution = osm.Problem(domain, TERNARY.mixture(), OPEN, 1, petsc_options=ALGEBRAIC).solve()
         assert distance(flows(solution, "left"), expected) < 1e-6
+
+
+@given(st.integers(0, 2**32 - 1))
+def test_truncated_interpolation_keeps_constants_and_every_aggregate(seed):
+    rng = np.random.default_rng(seed)
+    weights = sparse.csr_array(rng.uniform(-0.2, 1, (12, 6)) * 10.0 ** rng.integers(-4, 1, 6))
+    members = sparse.csr_array(np.eye(7, 6)[np.arange(12) % 7])  # one row is in no aggregate
+    found = aggregation._truncated(weights.copy(), members)
+    assert found.sum(axis=1) == pytest.approx(weights.sum(axis=1), abs=1e-14)
+    assert np.all(abs(found).sum(axis=0) > 0)

@@ -12,6 +12,7 @@ from dolfinx_osm.problem import MAX_DEGREE
 RANK_BYTES = 0.25e9
 # For each unknown. The fill of a factorisation depends on the mesh, so those are only the least to expect.
 STAR_BYTES, STAR_BYTES_AT_DEGREE_1, ASSEMBLED_BYTES, FACTORED_BYTES = 400, 600, 4000, 8000
+COARSE_BYTES = 400  # more, for each cell and field of the unrefined mesh
 FACTORED = ("direct", "block-lu", "vanka")
 
 
@@ -20,11 +21,13 @@ class Size:
     """The counts on the finest mesh.
 
     Attributes:
+        coarse_cells: Those before refinement.
         fields: The species, and heat if it is solved.
     """
 
     dim: int
     cells: int
+    coarse_cells: int
     facets: int
     fields: int
     degree: int
@@ -42,7 +45,8 @@ class Size:
         fields = len(values.get("species") or ()) + is_thermal(values)
         degree = solver["degree"] if solver.get("degree") in range(1, MAX_DEGREE + 1) else 2
         method = solver.get("method") or "star"
-        return cls(dim, cells, ((dim + 1) * cells + outer) // 2, fields, degree, method, coarse.comm.size)
+        facets = ((dim + 1) * cells + outer) // 2
+        return cls(dim, cells, cells >> dim * refine, facets, fields, degree, method, coarse.comm.size)
 
     @property
     def unknowns(self) -> int:
@@ -62,6 +66,7 @@ class Size:
         """An estimate of the peak, on all ranks together."""
         if self.method == "star":
             each: float = STAR_BYTES if self.degree > 1 else STAR_BYTES_AT_DEGREE_1
+            each += COARSE_BYTES * self.coarse_cells * self.fields / max(self.unknowns, 1)
             each *= 1 + max(self.fields - 4, 0) / 25  # fitted to runs with 4 and 20 species
         else:
             each = FACTORED_BYTES if self.method in FACTORED else ASSEMBLED_BYTES

@@ -39,7 +39,7 @@ def interpolations(scalar: PETSc.Mat, species: int, threshold: float, prefix: st
             members = _aggregates(scalar, prefix, _AGGREGATES | options)
             if members is None or owner.own(members).getSize()[1] > 0.8 * size:
                 break
-            smoothed = _truncated(_smoothed(scalar, members))
+            smoothed = _truncated(_smoothed(scalar, members), _own_rows(members))
             scalar = owner.own(scalar.ptap(owner.own(_like(members, smoothed, 1))))
             steps.append(_like(members, smoothed, species))
     return steps[::-1]
@@ -75,11 +75,15 @@ def _smoothed(scalar: PETSc.Mat, members: PETSc.Mat) -> sparse.csr_array:
         return _own_rows(members) - 1.4 / largest * _own_rows(change)
 
 
-def _truncated(weights: sparse.csr_array) -> sparse.csr_array:
+def _truncated(weights: sparse.csr_array, members: sparse.csr_array) -> sparse.csr_array:
     """Each row's largest weight takes up its small ones, so that constants are still interpolated."""
     rows, sizes = np.arange(weights.shape[0]).repeat(np.diff(weights.indptr)), abs(weights.data)
     np.maximum.at(largest := np.zeros(weights.shape[0]), rows, sizes)
-    small, leading = sizes < _TRUNCATION * largest[rows], sizes == largest[rows]
+    homes = np.full(len(largest), -1)
+    homes[np.diff(members.indptr) > 0] = members.indices
+    # The weight of a row's own aggregate stays, or that could be left with none and a singular matrix.
+    small = (sizes < _TRUNCATION * largest[rows]) & (weights.indices != homes[rows])
+    leading = sizes == largest[rows]
     lost, takers = (np.bincount(rows, each)[rows] for each in (weights.data * small, leading))
     weights.data = np.where(small, 0, weights.data + leading * lost / takers)
     weights.eliminate_zeros()
