@@ -4,7 +4,8 @@ from itertools import count
 
 import numpy as np
 import pytest
-from cases import LEAN, RICH, ROOT, TERNARY, box, distance, ends, flows, fractions, with_regions
+from cases import LEAN, RICH, ROOT, TERNARY, box, crooked_box, distance, ends, flows, fractions, with_regions
+from dolfinx import mesh
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
@@ -144,6 +145,16 @@ def test_a_rank_may_have_no_cell(patience, monkeypatch):
         for petsc in ({}, ALGEBRAIC)
     )
     assert distance(flows(found, "left"), flows(direct, "left")) < 1e-6
+
+
+@pytest.mark.parallel(2)
+def test_ghost_cells_change_nothing(monkeypatch):
+    domain = crooked_box((14, 14), refine=0, ghost_mode=mesh.GhostMode.shared_facet)
+    sides = OPEN | {"right": osm.Boundary(LEAN, mass_transfer=1e-4)}
+    for petsc, patience in (({}, 30), (ALGEBRAIC, 30), (ALGEBRAIC, 0)):
+        monkeypatch.setattr(escalation, "_PATIENCE", patience)
+        found = beside_direct(domain, sides, petsc=petsc)
+        assert found.krylov_steps <= 8 * found.newton_steps
 
 
 @pytest.mark.parallel(2)
