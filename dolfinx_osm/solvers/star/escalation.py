@@ -83,9 +83,9 @@ class Escalation(Owner):
         return True
 
     def _is_too_slow(self, iteration: int, is_finest: bool) -> bool:
-        """The coarsest level is tried first. A finer one takes far more memory, so needs a likely cause."""
+        """Among several meshes the culprit is less sure, and a fine one takes far more memory."""
         if self._layout.grid.level == 0:
-            return iteration == _PATIENCE
+            return iteration == (1 if is_finest else 2) * _PATIENCE
         return is_finest and iteration == 2 * _PATIENCE and _is_stretched(self._layout.grid)
 
     def _hybridised(self, direct: bool) -> Hybridised:
