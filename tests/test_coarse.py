@@ -71,7 +71,7 @@ def test_they_serve_electrodes_and_convection(demo, size, patience, monkeypatch)
     monkeypatch.setattr(escalation, "_PATIENCE", patience)
     settings = ["mesh.refine=0", f"mesh.size={size}", "solver.degree=1", "solver.petsc.coarse_direct_limit=0"]
     solution = read_case(ROOT / "demos" / f"{demo}.toml", settings).problem.solve()
-    assert solution.krylov_steps <= 10 * solution.newton_steps
+    assert (2 if patience else 0) < solution.krylov_steps / solution.newton_steps <= 10
 
 
 def beside_direct(domain, boundaries, degree=1, petsc=ALGEBRAIC, **options):
