@@ -6,14 +6,12 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-import numpy as np
-
 from dolfinx_osm import Domain
 from dolfinx_osm.case.limits import check_size
 from dolfinx_osm.case.placing import path_from
 from dolfinx_osm.case.schema import Values, readable
 from dolfinx_osm.case.size import Size
-from dolfinx_osm.domain.level import bounding_box
+from dolfinx_osm.domain.level import extent
 from dolfinx_osm.errors import Mistakes
 
 USUAL_EXTENT = 5.0  # metres
@@ -49,6 +47,6 @@ def domain(
 
 
 def _warn_if_large(domain: Domain) -> None:
-    if (extent := np.ptp(bounding_box(domain.mesh), axis=0).max()) > USUAL_EXTENT:
-        message = f'the mesh is {extent:g} m across; if it was drawn in millimetres, add unit = "mm"'
+    if (across := extent(domain.mesh)) > USUAL_EXTENT:
+        message = f'the mesh is {across:g} m across; if it was drawn in millimetres, add unit = "mm"'
         warnings.warn(f"mesh.unit: {message}", stacklevel=2)

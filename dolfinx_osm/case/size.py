@@ -39,14 +39,14 @@ class Size:
         """A value that is wrong counts as its default: the mistake is reported elsewhere."""
         topology, solver = coarse.mesh.topology, values.get("solver") or {}
         dim = topology.dim
-        cells, facets = (topology.index_map(each).size_global for each in (dim, dim - 1))
-        outer = (2 * facets - (dim + 1) * cells) << (dim - 1) * refine
-        cells <<= dim * refine
+        coarse_cells, facets = (topology.index_map(each).size_global for each in (dim, dim - 1))
+        outer = (2 * facets - (dim + 1) * coarse_cells) << (dim - 1) * refine
+        cells = coarse_cells << dim * refine
         fields = len(values.get("species") or ()) + is_thermal(values)
         degree = solver["degree"] if solver.get("degree") in range(1, MAX_DEGREE + 1) else 2
         method = solver.get("method") or "star"
         facets = ((dim + 1) * cells + outer) // 2
-        return cls(dim, cells, cells >> dim * refine, facets, fields, degree, method, coarse.comm.size)
+        return cls(dim, cells, coarse_cells, facets, fields, degree, method, coarse.comm.size)
 
     @property
     def unknowns(self) -> int:

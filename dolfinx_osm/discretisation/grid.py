@@ -9,7 +9,7 @@ import numpy as np
 
 from dolfinx_osm.discretisation.element import element, tabulate
 from dolfinx_osm.discretisation.halo import Halo
-from dolfinx_osm.domain.level import MeshLevel, bounding_box
+from dolfinx_osm.domain.level import MeshLevel
 
 
 def determinant(j: np.ndarray) -> np.ndarray:
@@ -21,11 +21,6 @@ def determinant(j: np.ndarray) -> np.ndarray:
         j[..., 0, i] * (j[..., 1, a] * j[..., 2, b] - j[..., 1, b] * j[..., 2, a])
         for i, (a, b) in enumerate(minors)
     )  # type: ignore[return-value]
-
-
-def extent(mesh: dolfinx.mesh.Mesh) -> float:
-    """The longest side of the mesh's bounding box."""
-    return float(np.ptp(bounding_box(mesh), axis=0).max())
 
 
 class Grid:

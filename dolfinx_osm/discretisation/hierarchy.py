@@ -5,12 +5,12 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from dolfinx_osm.discretisation.grid import Grid, extent
+from dolfinx_osm.discretisation.grid import Grid
 from dolfinx_osm.discretisation.layout import Layout
 from dolfinx_osm.discretisation.transfer import Transfer
 from dolfinx_osm.domain import Domain
 from dolfinx_osm.domain.arguments import ON_AXIS
-from dolfinx_osm.domain.level import entity_nodes
+from dolfinx_osm.domain.level import entity_nodes, extent
 from dolfinx_osm.errors import InputError
 from dolfinx_osm.shells import logged
 

@@ -54,6 +54,11 @@ def bounding_box(mesh: Mesh, nodes: NDArray | slice = slice(None)) -> NDArray[np
     return reach * [[-1], [1]]
 
 
+def extent(mesh: Mesh) -> float:
+    """The longest side of the mesh's bounding box. Collective."""
+    return float(np.ptp(bounding_box(mesh), axis=0).max())
+
+
 def cell_facets(mesh: Mesh) -> NDArray[np.int32]:
     """The facets of each cell. Facet i is opposite vertex i."""
     dim = mesh.topology.dim

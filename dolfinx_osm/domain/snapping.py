@@ -38,25 +38,24 @@ class Snapper:
         places = subdivision(self._dim).nodes[fine.child]
         self._vertices = numbers[fine.parent[:, None], places]
         cells, corners = np.nonzero(self._vertices >= self._count)
-        sources = (fine.parent[cells], places[cells, corners] - self._dim - 1)
-        found = np.cumsum(edges >= 0).reshape(edges.shape) - 1
-        moves = [(nodes[cells, corners], points[found[sources]])]
+        moves = [(nodes[cells, corners], points[fine.parent[cells], places[cells, corners] - self._dim - 1])]
         self._count += self._comm.bcast(len(middles.keys))
         if nodes.shape[1] > self._dim + 1:
             edges, points = self._ask(self._traced[0])
-            moves.append((nodes[:, self._dim + 1 :][edges >= 0], points))
+            moves.append((nodes[:, self._dim + 1 :][edges >= 0], points[edges >= 0]))
         _move(fine.mesh, *map(np.concatenate, zip(*moves, strict=True)))
 
     def _ask(self, middles: Midpoints) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """[cell, edge]: places among rank 0's midpoints, or -1; and those midpoints, in the same order."""
+        """By [cell, edge]: its place among rank 0's midpoints, or -1; and that midpoint, if it has one."""
         ends = self._vertices[:, edge_vertices(self._dim)]
         known = (ends >= 0).all(axis=2)
         _, first, repeats = np.unique(edge_keys(ends[known]), return_index=True, return_inverse=True)
         asked = [middles.find(each) for each in self._comm.gather(ends[known][first]) or ()]
-        places, points = self._comm.scatter([(each, middles.points[each[each >= 0]]) for each in asked])
-        edges = np.full(known.shape, -1)
-        edges[known] = places[repeats]
-        return edges, points[(np.cumsum(places >= 0) - 1)[repeats[places[repeats] >= 0]]]
+        padded = np.vstack([middles.points, np.full(3, np.nan)])  # the last row answers for place -1
+        places, found = self._comm.scatter([(each, padded[each]) for each in asked])
+        edges, points = np.full(known.shape, -1), np.empty((*known.shape, 3))
+        edges[known], points[known] = places[repeats], found[repeats]
+        return edges, points
 
 
 def _move(mesh: Mesh, nodes: NDArray, targets: NDArray) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from dolfinx import fem
 from petsc4py import PETSc
 
-from dolfinx_osm.discretisation.grid import extent
+from dolfinx_osm.domain.level import extent
 from dolfinx_osm.hdiv import matrices
 from dolfinx_osm.hdiv.levels import SpaceLevel
 from dolfinx_osm.hdiv.smoothers import overlap, use_patches

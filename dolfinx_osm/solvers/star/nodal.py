@@ -55,7 +55,6 @@ class _Surface:
         own = own_resistance(slopes[cells], grid.volumes[cells], local)[:, None]
         self._own = own * abs(np.einsum("cii->ci", jacobian.terms.resistance(jacobian.means[cells])))
         self._added = jacobian.resistance[self._facets].clip(0)
-        self._forces = np.zeros(self._added.shape)
 
     def absorb(self, forces: np.ndarray, loads: np.ndarray) -> np.ndarray:
         """Move to the vertices' loads the share of the facets' forces that the boundary bears."""
